@@ -1,0 +1,60 @@
+"""The dynamics of horizontal gene transfer: one model, three solvers, and experiments on them."""
+
+import importlib as _importlib
+import typing as _typing
+
+from ._errors import NumericalError
+from ._explore import explore
+from ._files import load, save
+from ._grid import Grid
+from ._initial import Gaussian, HopfCole
+from ._model import Model
+from ._version import __version__
+from .deterministic._hj import solve_hj
+from .deterministic._pde import solve_pde
+from .deterministic._stationary import stationary
+from .experiments._classify import Classification, classify
+from .experiments._estimates import Estimate
+from .experiments._extinction import critical_transfer_rate, extinction_probability
+from .experiments._sweep import SweepError, sweep
+from .stochastic._lineages import Lineages, trace_lineages
+from .stochastic._simulate import simulate
+from .theory._equilibrium import equilibrium
+from .theory._thresholds import Thresholds, thresholds
+
+if _typing.TYPE_CHECKING:
+    from . import plot as plot
+
+__all__ = [
+    "Classification",
+    "Estimate",
+    "Gaussian",
+    "Grid",
+    "HopfCole",
+    "Lineages",
+    "Model",
+    "NumericalError",
+    "SweepError",
+    "Thresholds",
+    "__version__",
+    "classify",
+    "critical_transfer_rate",
+    "equilibrium",
+    "explore",
+    "extinction_probability",
+    "load",
+    "save",
+    "simulate",
+    "solve_hj",
+    "solve_pde",
+    "stationary",
+    "sweep",
+    "thresholds",
+    "trace_lineages",
+]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "plot":  # on first use, as Matplotlib is slow to import
+        return _importlib.import_module(".plot", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

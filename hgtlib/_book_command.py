@@ -1,0 +1,41 @@
+"""The ``hgtlib-book`` command."""
+
+import argparse
+import shutil
+import sys
+from pathlib import Path
+
+_PARTS = ("_config.yml", "_toc.yml", "book")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="hgtlib-book", description="Write the sources of the hgtlib book to a new folder."
+    )
+    parser.add_argument("folder", type=Path, help="a folder that is empty or does not exist yet")
+    folder: Path = parser.parse_args().folder.expanduser()
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            sys.exit(
+                f"hgtlib-book: {folder} exists and is not an empty folder; nothing was written"
+            )
+        _write(folder)
+    except OSError as error:
+        sys.exit(f"hgtlib-book: cannot write to {folder}: {error}")
+    print(f"Wrote the book to {folder}. With hgtlib's extra 'book' installed, you can now run")
+    print(f"  jupyter lab {folder / 'book'}\n  jupyter-book build {folder}")
+
+
+def _write(folder: Path) -> None:
+    package = Path(__file__).parent
+    # A wheel carries the sources inside the package; in a checkout they lie beside it.
+    sources = package / "_book" if (package / "_book").is_dir() else package.parent
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in _PARTS:
+        if (sources / name).is_dir():
+            litter = shutil.ignore_patterns(".*", "__pycache__")
+            shutil.copytree(
+                sources / name, folder / name, ignore=litter, copy_function=shutil.copyfile
+            )
+        else:
+            shutil.copyfile(sources / name, folder / name)

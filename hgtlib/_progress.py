@@ -1,0 +1,65 @@
+"""Progress bars, and the way to stop a run that works in another thread."""
+
+import contextlib
+import contextvars
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+STATIC_FLAG = "HGTLIB_STATIC"
+_QUIET_SECONDS = 2.0
+_stop: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar("stop", default=None)
+
+
+class StoppedError(Exception):
+    """The sweep that this run belongs to was interrupted."""
+
+
+def building_static_site() -> bool:
+    return os.environ.get(STATIC_FLAG, "0") not in ("", "0")
+
+
+@contextlib.contextmanager
+def part_of_batch(stop: threading.Event) -> Iterator[None]:
+    """Keep the runs inside silent, and end them once ``stop`` is set."""
+    token = _stop.set(stop)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
+@contextlib.contextmanager
+def progress(
+    label: str, total: float, quiet_seconds: float = _QUIET_SECONDS
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the work done. Only work that lasts gets a bar."""
+    stop = _stop.get()
+    visible = stop is None and not building_static_site()
+    began = time.monotonic()
+    bar: Any = None
+
+    def report(done: float) -> None:
+        nonlocal bar
+        if stop is not None and stop.is_set():
+            raise StoppedError
+        if bar is not None:
+            bar.update(min(done, total) - bar.n)
+        elif visible and time.monotonic() - began >= quiet_seconds:
+            bar = _open_bar(label, total, min(done, total))
+
+    try:
+        yield report
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _open_bar(label: str, total: float, done: float) -> Any:
+    from tqdm.auto import tqdm
+
+    layout = "{l_bar}{bar}| {n:.0f}/{total:.0f} [{elapsed}<{remaining}]"
+    # disable=None keeps the bar out of log files.
+    return tqdm(desc=label, total=total, initial=done, leave=False, disable=None, bar_format=layout)

@@ -1,0 +1,1 @@
+"""The PDE and its Hamilton-Jacobi limit."""

@@ -1,0 +1,1 @@
+"""Many runs, and what to conclude from them."""

@@ -1,0 +1,187 @@
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._results import check_single_run, setting
+from .._types import Floats
+
+_FEWEST_TIMES = 20
+_SMALLEST_FALL = 0.02  # of the range of the mean trait
+_SMALLEST_FALL_IN_SDS = 0.05
+_DRIFT_SDS = 4.5
+_NOISY = 0.05  # of the deepest fall
+_VANISHED = 1e-2  # of the largest ρ
+_DAMPED = 0.8
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Classification:
+    """What happened in a run, as `classify` returns it.
+
+    Attributes
+    ----------
+    regime
+        ``"stabilisation"``, ``"cycles"``, ``"damped cycles"``, ``"cyclic extinction"``,
+        ``"extinction"`` or ``"polymorphism"``.
+    period
+        The median time between rescues. NaN with fewer than two, and for the jumps at ε = 0,
+        which have no period.
+    rescue_times
+        For each rescue, when the mean trait was halfway through its fall.
+
+    Examples
+    --------
+    >>> found = hgt.classify(hgt.solve_pde(hgt.Model(transfer_rate=0.02), 500))
+    >>> found.regime, found.rescue_times.size
+    ('stabilisation', 0)
+    """
+
+    regime: str
+    period: float
+    rescue_times: Floats
+
+
+class _Fall(NamedTuple):
+    time: float
+    depth: float
+
+
+def classify(run: xr.Dataset) -> Classification:
+    """Name the regime of one run of any solver, and find its rescues.
+
+    A *rescue* is a fall of the mean trait that follows a rise. It must exceed 2% of the mean's
+    range and 5% of the population's typical standard deviation. In a stochastic run it must also
+    exceed 4.5 standard deviations of what drift alone would do in the same time. The regime is
+    the first of these that applies.
+
+    extinction
+        No individual is left. Or, in a deterministic run, ρ ends below 1% of its largest value,
+        and has stayed there for twice as long as in any dip from which it returned.
+    cyclic extinction
+        A deterministic run in which ρ fell below that 1%, and returned. Among the jumps of the
+        next regime, it must still do so in the second half of the run.
+    polymorphism
+        The maximum of u has begun to jump, in a `solve_hj` run with mutation whose ε is 0 or so
+        small that the typical standard deviation is under 1% of the mean's range.
+    stabilisation
+        Fewer than two rescues.
+    damped cycles
+        The last whole fall is under 80% of the deepest, or none has come for three periods; and
+        the threshold for drift over one period is under 5% of the deepest fall.
+    cycles
+        All other runs.
+
+    The verdict describes the output times, so they must resolve a cycle.
+
+    Examples
+    --------
+    >>> found = hgt.classify(hgt.solve_pde(hgt.Model(transfer_rate=0.4), 1000))
+    >>> found.regime, round(found.period, -1)
+    ('damped cycles', 50.0)
+    """
+    check_single_run(run)
+    if run["rho"].isnull().any():
+        raise ValueError("run has NaN in rho, as a failed run of a sweep does; nothing to classify")
+    is_stochastic = "events" in run
+    has_died = math.isfinite(run.get("extinction_time", math.nan))
+    if run.sizes["time"] < _FEWEST_TIMES and not has_died:
+        raise ValueError(
+            f"run has {run.sizes['time']} output times; classify needs at least {_FEWEST_TIMES}"
+        )
+    alive = run.isel(time=run["mean_trait"].notnull().values)
+    time = alive["time"].values
+    drift = _drift_variance(alive) if time.size > 2 else np.zeros(time.size)
+    falls = _falls(alive, drift) if time.size > 2 else []
+    rescues = np.array([fall.time for fall in falls])
+    gaps = np.diff(rescues)
+    period = float(np.median(gaps)) if gaps.size else math.nan
+    chatters = bool(falls) and _is_mutating_point(alive)
+
+    if has_died or not time.size:
+        regime = "extinction"
+    elif not is_stochastic and (fate := _vanishing(time, alive["log_rho"].values, chatters)):
+        regime = fate
+    elif chatters:
+        regime = "polymorphism"
+    elif len(falls) < 2:
+        regime = "stabilisation"
+    else:
+        regime = "damped cycles" if _fades(falls, time, period, drift) else "cycles"
+    return Classification(regime, math.nan if chatters else period, rescues)
+
+
+def _falls(run: xr.Dataset, drift: Floats) -> list[_Fall]:
+    time, mean, sd = (run[name].values for name in ("time", "mean_trait", "trait_sd"))
+    least = max(_SMALLEST_FALL * np.ptp(mean), _SMALLEST_FALL_IN_SDS * np.median(sd), 1e-9)
+
+    def is_real(start: int, end: int) -> bool:
+        noise = _DRIFT_SDS * math.sqrt(drift[end] - drift[start])
+        return bool(abs(mean[end] - mean[start]) > max(least, noise))
+
+    def has_moved(since: int, now: int, direction: int) -> bool:
+        # Any recent start will do: a long plateau before a sharp fall must not hide it.
+        starts = {max(since, now - 2**k) for k in range((now - since).bit_length() + 1)}
+        return any(direction * (mean[now] - mean[s]) > 0 and is_real(s, now) for s in starts)
+
+    spans, peak, trough, phase = [], 0, 0, "waiting"
+    for now in range(1, time.size):
+        if phase == "rising":
+            peak = now if mean[now] >= mean[peak] else peak
+            if has_moved(peak, now, -1):
+                phase, trough = "falling", now
+        else:
+            trough = now if mean[now] <= mean[trough] else trough
+            # Only a fall is tested against drift: the rise to the next one may be slow.
+            is_noisy_fall = phase == "falling" and drift[-1] > 0
+            if mean[now] - mean[trough] > least + is_noisy_fall * (mean[peak] - mean[trough]) / 3:
+                spans += [(peak, trough)] * (phase == "falling")
+                phase, peak = "rising", now
+    spans += [(peak, trough)] * (phase == "falling")
+    return [_measure(time[a : b + 1], mean[a : b + 1]) for a, b in spans]
+
+
+def _measure(time: Floats, mean: Floats) -> _Fall:
+    halfway = (mean[0] + mean[-1]) / 2
+    after = int(np.argmax(mean <= halfway))
+    crossing = np.interp(halfway, mean[[after, after - 1]], time[[after, after - 1]])
+    return _Fall(float(crossing), float(mean[0] - mean[-1]))
+
+
+def _drift_variance(run: xr.Dataset) -> Floats:
+    """Return the variance that sampling noise adds to the mean trait, from time 0 on."""
+    time, rho = run["time"].values, run["rho"].values
+    if "events" not in run or not run["events"]:
+        return np.zeros(time.size)
+    K = setting(run, "K")
+    steps = np.diff(time, prepend=time[0])
+    events_each = float(run["events"]) / (K * rho @ steps)
+    return np.cumsum(events_each * run["trait_sd"].values ** 2 / (K * rho) * steps)
+
+
+def _vanishing(time: Floats, log_rho: Floats, chatters: bool) -> str | None:
+    gone = log_rho < np.maximum.accumulate(log_rho) + math.log(_VANISHED)
+    changes = np.flatnonzero(np.diff(gone, prepend=False))
+    if not changes.size or (chatters and not gone[gone.size // 2 :].any()):
+        return None
+    lengths = np.diff(np.append(time[changes], time[-1]))[::2]
+    if gone[-1] and lengths[-1] >= 2 * lengths[:-1].max(initial=0):
+        return "extinction"
+    return "cyclic extinction"
+
+
+def _is_mutating_point(run: xr.Dataset) -> bool:
+    if setting(run, "solver") != "solve_hj" or not setting(run, "mutation_sd"):
+        return False
+    return bool(np.median(run["trait_sd"]) < 0.01 * np.ptp(run["mean_trait"].values))
+
+
+def _fades(falls: list[_Fall], time: Floats, period: float, drift: Floats) -> bool:
+    deepest = max(fall.depth for fall in falls)
+    if _DRIFT_SDS * math.sqrt(drift[-1] * period / np.ptp(time)) > _NOISY * deepest:
+        return False  # noise keeps the cycles going
+    since_last = time[-1] - falls[-1].time
+    is_cut_short = len(falls) > 2 and since_last < period / 2
+    return since_last > 3 * period or falls[-1 - is_cut_short].depth < _DAMPED * deepest

@@ -1,0 +1,7 @@
+"""Pictures of runs. Each function returns a Matplotlib Figure, or draws on the axes given."""
+
+from ._lineages import lineages
+from ._runs import density, overview
+from ._style import COLOURS
+
+__all__ = ["COLOURS", "density", "lineages", "overview"]

@@ -1,0 +1,159 @@
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .. import _checks as checks
+from .._grid import Grid, covering_grid, round_spacing
+from .._initial import Extent, Gaussian
+from .._limits import MAX_EVENTS
+from .._model import Model, bounds_of, transfer_scale
+from .._results import provenance
+from .._types import Floats
+from .._window import trait_window
+from ._census import Census, Outcome
+from ._exact import ExactSimulation
+from ._fixed_step import run_fixed_step
+from ._founders import checked_initial, draw_founders
+from ._lattice import run_lattice
+
+_METHODS = ("exact", "fixed_step", "lattice")
+_DEFAULT_BINS = 250
+_DEFAULT_FIXED_STEP = 0.01
+
+
+def simulate(
+    model: Model,
+    t_end: float,
+    *,
+    K: float = 10_000,
+    initial: Gaussian | ArrayLike | None = None,
+    seed: int | None = None,
+    times: int | ArrayLike | None = None,
+    grid: Grid | None = None,
+    method: str = "exact",
+    dt: float | None = None,
+) -> xr.Dataset:
+    """Simulate the individual-based model from time 0 to ``t_end``.
+
+    Parameters
+    ----------
+    K
+        The carrying capacity, a whole number. The population has ρK individuals.
+    initial
+        A `Gaussian` or an array of traits. By default ``Gaussian(0, model.mutation_sd, 1)``.
+    seed
+        Fixes the path, which does not depend on ``times``. If None, one is drawn and recorded.
+    times
+        Output times, or how many to spread from 0 to ``t_end``. By default 1001.
+    grid
+        The centres of the histogram's bins; it does not affect the path. For the lattice method
+        it is the lattice, and does. The default grid grows with the population, and a grid that
+        you give raises `NumericalError` if the population leaves it.
+    method
+        ``"exact"`` samples the jump process with no time step. ``"fixed_step"`` is Algorithm 1
+        of Calvez et al., biased at first order in ``dt``. ``"lattice"`` advances counts by
+        leaps, for K up to 10¹⁵.
+    dt
+        The step of ``"fixed_step"``, or the largest leap of ``"lattice"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables that every solver returns, with ``extinction_time`` (NaN if the population
+        survives) and ``events``.
+
+    Examples
+    --------
+    >>> run = hgt.simulate(hgt.Model(transfer_rate=0.9), 200, K=1000, seed=1)
+    >>> bool(run.extinction_time < 200), float(run.rho[-1])
+    (True, 0.0)
+    """
+    setup = Setup.checked(model, t_end, K, initial, seed, times, grid)
+    method = checks.choice("method", method, _METHODS)
+    if dt is not None:
+        dt = checks.positive("dt", dt)
+    if method == "exact":
+        if dt is not None:
+            raise ValueError(f"method='exact' has no step, got dt={dt:g}; leave dt=None")
+        return setup.dataset(setup.exact().run(setup.t_end, setup.census()), method)
+
+    rng = setup.generator(stream=1)
+    if method == "lattice":
+        outcome = run_lattice(
+            model, setup.K, setup.initial, setup.start, rng, setup.t_end, setup.times, grid, dt
+        )
+    else:
+        founders = setup.founders()
+        dt = dt or _DEFAULT_FIXED_STEP / max(setup.typical_rate(), 1.0)
+        outcome = run_fixed_step(model, setup.K, founders, rng, setup.t_end, dt, setup.census())
+    return setup.dataset(outcome, method, dt)
+
+
+class Setup(NamedTuple):
+    """The checked arguments of a stochastic run."""
+
+    model: Model
+    t_end: float
+    K: int
+    initial: Gaussian | Floats
+    start: Extent
+    seed: int
+    times: Floats
+    grid: Grid | None
+
+    @classmethod
+    def checked(
+        cls, model: Model, t_end: Any, K: Any, initial: Any, seed: Any, times: Any, grid: Any
+    ) -> "Setup":
+        checks.instance("model", model, Model)
+        if grid is not None:
+            checks.instance("grid", grid, Grid)
+        times, t_end = checks.output_times(times, t_end)
+        K = checks.carrying_capacity(K)
+        initial, start = checked_initial(initial, model, K)
+        return cls(model, t_end, K, initial, start, checks.seed_or_fresh(seed), times, grid)
+
+    def generator(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream,)))
+
+    def typical_rate(self) -> float:
+        birth, death = self.model.birth([self.start.centre]), self.model.death([self.start.centre])
+        return max(birth[0], death[0], transfer_scale(self.model, self.start.mass))
+
+    def founders(self) -> Floats:
+        founders = draw_founders(self.initial, self.model, self.K, self.generator(stream=0))
+        events = founders.size * self.model.birth([self.start.centre])[0] * self.t_end
+        if events > MAX_EVENTS:
+            raise ValueError(
+                f"K={self.K:g} to t_end={self.t_end:g} means some {events:.0e} births, past the "
+                f"limit of {MAX_EVENTS:.0e}; use method='lattice' or a shorter t_end"
+            )
+        return founders
+
+    def exact(self, *, trace: bool = False) -> ExactSimulation:
+        rng = self.generator(stream=1)
+        return ExactSimulation(self.model, self.K, self.founders(), rng, trace=trace)
+
+    def census(self) -> Census:
+        if self.grid is not None:
+            return Census(self.times, self.grid, may_grow=False)
+        low, high = trait_window(self.model, self.start, 1.0)
+        spacing = round_spacing((high - low) / _DEFAULT_BINS)
+        window = (low - 2 * spacing, high + 2 * spacing)
+        grid = covering_grid(window, spacing, 0.0, bounds_of(self.model))
+        return Census(self.times, grid, may_grow=True)
+
+    def dataset(self, outcome: Outcome, method: str, dt: float | None = None) -> xr.Dataset:
+        attrs = provenance(
+            self.model,
+            "simulate",
+            method=method,
+            t_end=self.t_end,
+            K=self.K,
+            initial=self.initial,
+            seed=self.seed,
+            dt=dt,
+        )
+        return outcome.dataset(self.times, self.K, attrs)

@@ -1,0 +1,141 @@
+import numpy as np
+import xarray as xr
+
+from .. import _checks as checks
+from .._errors import NumericalError
+from .._grid import Grid
+from .._initial import Extent
+from .._limits import MAX_DENSE_POINTS
+from .._model import Model, bounds_of
+from .._results import provenance
+from .._types import Floats
+from .._window import trait_window, widened
+
+_SEARCH_POINTS, _FINAL_POINTS = 151, 401
+_MOST_WIDENINGS = 12
+
+
+def equilibrium(model: Model, *, grid: Grid | None = None) -> xr.Dataset:
+    """Find the distribution of traits that no rare trait can invade, as mutations vanish.
+
+    It is the optimal strategy of the zero-sum game with payoff r(x) − r(y) + τ(x − y), found by
+    one linear programme. The model needs ``transfer_beta=0``.
+
+    Parameters
+    ----------
+    grid
+        The traits allowed. By default, a fine grid around the answer of a coarse search.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``weight``, which sums to 1 over ``trait``; ``rho``, which is 0 if the population cannot
+        persist; and ``mean_trait``. A trait between grid points is shared by its neighbours.
+
+    Examples
+    --------
+    >>> state = hgt.equilibrium(hgt.Model(transfer_rate=0.4))
+    >>> print(f"{state.rho:.2f} {state.mean_trait:.2f}")
+    1.20 0.60
+    """
+    checks.instance("model", model, Model)
+    if model.transfer_beta != 0:
+        raise ValueError(
+            f"equilibrium needs transfer_beta=0, got {model.transfer_beta:g}; use stationary"
+        )
+    if model.competition == 0:
+        raise ValueError("equilibrium needs a positive competition, got 0")
+    if grid is None:
+        x, weight = _search(model)
+    else:
+        checks.instance("grid", grid, Grid)
+        if grid.n > MAX_DENSE_POINTS:
+            raise ValueError(f"equilibrium is limited to n={MAX_DENSE_POINTS:,}, got grid={grid}")
+        x = grid.points
+        weight = _solve_game(model, x)
+        if _edge_in_use(model, x, weight):
+            raise NumericalError(f"the equilibrium reaches the edge of {grid}; widen the grid")
+    used = weight > 0
+    rho = max(float(model.growth(x[used]) @ weight[used]), 0.0) / model.competition
+    return xr.Dataset(
+        {"weight": ("trait", weight), "rho": rho, "mean_trait": x @ weight},
+        coords={"trait": x},
+        attrs=provenance(model, "equilibrium"),
+    )
+
+
+def _search(model: Model) -> tuple[Floats, Floats]:
+    bounds = bounds_of(model)
+    centre = float(np.clip(0.0, *bounds))
+    window = trait_window(model, Extent(centre, centre, centre, 0.0, 1.0), 0.0)
+    for _ in range(_MOST_WIDENINGS):
+        x = np.linspace(max(window[0], bounds[0]), min(window[1], bounds[1]), _SEARCH_POINTS)
+        weight = _solve_game(model, x)
+        side = _edge_in_use(model, x, weight)
+        if not side:
+            return _refine(model, x, weight)
+        window = widened(window, side)
+    raise NumericalError(
+        f"no equilibrium lies between {x[0]:.3g} and {x[-1]:.3g}: nothing stops the trait. "
+        "Set trait_bounds, or a death rate that grows with the trait"
+    )
+
+
+def _refine(model: Model, coarse: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Solve on a fine grid around the coarse answer, enlarged until nothing outside invades."""
+    bounds = bounds_of(model)
+    probes = np.linspace(coarse[0], coarse[-1], 20_001)
+    growth, margin = model.growth(probes), 4 * (coarse[1] - coarse[0])
+    wanted = coarse[weight > 0]
+    while True:
+        low, high = np.clip([wanted.min() - margin, wanted.max() + margin], *bounds)
+        x = np.linspace(low, high, _FINAL_POINTS)
+        weight = _solve_game(model, x)
+        used = weight > 0
+        flux = model.flux(probes[:, None] - x[used]) @ weight[used] / model.transfer_mu
+        fitness = growth + flux - model.growth(x[used]) @ weight[used]
+        invaders = probes[(fitness > 1e-6) & ((probes < low) | (probes > high))]
+        if invaders.size == 0:
+            return x, weight
+        wanted = np.append(wanted, invaders)
+
+
+def _solve_game(model: Model, x: Floats) -> Floats:
+    from scipy.optimize import linprog
+
+    low, high = bounds_of(model)
+    allowed = (x >= low) & (x <= high)
+    if not allowed.any():
+        raise ValueError(f"grid must have points within trait_bounds={model.trait_bounds}")
+    traits = x[allowed]
+    growth = model.growth(traits)
+    payoff = growth[:, None] - growth + model.flux(traits[:, None] - traits) / model.transfer_mu
+    if not payoff.any():
+        raise ValueError(f"every trait is as fit as any other, so none is singled out: {model}")
+    solution = linprog(
+        np.zeros(traits.size),
+        A_ub=payoff * (100 / np.abs(payoff).max()),
+        b_ub=np.zeros(traits.size),
+        A_eq=np.ones((1, traits.size)),
+        b_eq=[1.0],
+        method="highs",
+        options={"presolve": False},
+    )
+    if not solution.success:
+        raise NumericalError(f"the linear programme failed ({solution.message}); try another grid")
+    weight = np.zeros(x.size)
+    weight[allowed] = np.where(solution.x > 1e-9, solution.x, 0.0)
+    return weight / weight.sum()
+
+
+def _edge_in_use(model: Model, x: Floats, weight: Floats) -> int:
+    """Return the side, −1 or 1, on which a trait just off the grid could invade, or else 0."""
+    low, high = bounds_of(model)
+    used = weight > 0
+    for side, edge in ((-1, 0), (1, -1)):
+        beyond = x[edge] + side * (x[1] - x[0])
+        if used[edge] and low <= beyond <= high:
+            flux = model.flux(beyond - x[used]) / model.transfer_mu
+            if (model.growth([beyond]) - model.growth(x[used]) + flux) @ weight[used] > 1e-12:
+                return side
+    return 0

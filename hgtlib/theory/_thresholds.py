@@ -1,0 +1,108 @@
+import dataclasses
+import functools
+import math
+
+from .. import _checks as checks
+from .._model import Model, mutation_size
+
+
+@dataclasses.dataclass(frozen=True)
+class Thresholds:
+    """The landmarks of the small-mutation limit, as `thresholds` returns them.
+
+    Attributes
+    ----------
+    x_star, rho_star
+        The trait at which selection balances transfer, and the population's size there.
+    x_resc
+        Beyond this trait, a rare trait 0 that loses the full τ₀ to transfer can still invade.
+    x_ext
+        Beyond this trait, deaths outnumber births.
+    tau_cyc
+        Above this τ₀, a population at ``x_star`` can be invaded.
+    tau_ext
+        Above this τ₀, ``x_star`` lies beyond ``x_ext``.
+    tau_sus
+        Above this τ₀, a rescue cannot sustain the population. This is the value for a narrow
+        kernel; `equilibrium` gives the size of the population for any width.
+    width
+        The δ that the formulas used: the kernel's own, or √π s⋆ for the Heaviside kernel.
+
+    Examples
+    --------
+    >>> model = hgt.Model(transfer_shape="ramp", transfer_width=0.25)
+    >>> hgt.thresholds(model).tau_cyc
+    0.25
+    """
+
+    x_star: float
+    rho_star: float
+    x_resc: float
+    x_ext: float
+    tau_cyc: float
+    tau_ext: float
+    tau_sus: float
+    width: float
+
+
+def thresholds(model: Model) -> Thresholds:
+    """Compute the thresholds for cycles and extinction of Calvez et al.
+
+    The formulas need constant births, quadratic deaths, frequency-dependent transfer and a named
+    kernel; any other model raises ``ValueError``. For the Heaviside kernel they rest on a Gaussian
+    closure, which is an approximation.
+
+    Examples
+    --------
+    >>> found = hgt.thresholds(hgt.Model(transfer_rate=0.02))
+    >>> print(f"{found.x_star:.3f} {found.tau_cyc:.3f} {found.tau_ext:.2f}")
+    0.067 0.089 0.30
+    """
+    _check_covered(model)
+    b, d, mu = model.birth_rate, model.death_rate, model.transfer_mu
+    tau = model.transfer_rate / mu
+    variance = model.mutation_sd * math.sqrt(model.mutation_probability * b / (2 * d))
+    width = model.transfer_width or math.sqrt(math.pi * variance)
+    x_star = tau / (2 * d * width)
+    invasion = _tanh_invasion_factor() if model.transfer_shape == "tanh" else 2.0
+    return Thresholds(
+        x_star=x_star,
+        rho_star=max(b - d * x_star**2, 0.0) / model.competition,
+        x_resc=math.sqrt(tau / d),
+        x_ext=math.sqrt(b / d),
+        tau_cyc=mu * 2 * invasion * d * width**2,
+        tau_ext=mu * 2 * math.sqrt(b * d) * width,
+        tau_sus=mu * b,
+        width=width,
+    )
+
+
+@functools.cache
+def _tanh_invasion_factor() -> float:
+    from scipy.optimize import minimize_scalar
+
+    return float(minimize_scalar(lambda z: z**2 / (2 * (z - math.tanh(z))), bounds=(0.5, 5)).fun)
+
+
+def _check_covered(model: Model) -> None:
+    checks.instance("model", model, Model)
+    needs = {
+        "birth_shape": ("None", model.birth_shape is None),
+        "death_shape": ("None", model.death_shape is None),
+        "trait_bounds": ("None", model.trait_bounds is None),
+        "transfer_shape": ("a named kernel", not callable(model.transfer_shape)),
+        "transfer_beta": ("0", model.transfer_beta == 0),
+        "birth_rate": ("positive", model.birth_rate > 0),
+        "death_rate": ("positive", model.death_rate > 0),
+        "competition": ("positive", model.competition > 0),
+        "mutation_sd": (
+            "positive, like mutation_probability, for the Heaviside kernel",
+            model.transfer_width is not None or mutation_size(model) > 0,
+        ),
+    }
+    for name, (wanted, is_met) in needs.items():
+        if not is_met:
+            raise ValueError(
+                f"the threshold formulas need {name} to be {wanted}, got {getattr(model, name)!r}; "
+                "for other models use equilibrium or critical_transfer_rate"
+            )
