@@ -1,0 +1,81 @@
+import functools
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import FALSE_ALARM
+
+import hgtlib as hgt
+
+
+class Fate(dict):
+    """All that the estimators read of a result, at none of a Dataset's cost."""
+
+    def drop_dims(self, *_, **__):
+        return self
+
+
+def coin(law, model, t_end, *, K, seed):
+    died = np.random.default_rng(seed).random() < law.cdf(model.transfer_rate)
+    return Fate(extinction_time=np.float64(1 if died else np.nan))
+
+
+@pytest.mark.parametrize("chance", [0.0, 0.3, 1.0])
+def test_the_interval_is_wilsons(chance):
+    solver = functools.partial(coin, stats.uniform())
+    model = hgt.Model(transfer_rate=chance)
+    found = hgt.extinction_probability(model, 1, K=1, replicates=50, seed=1, solver=solver)
+    wilson = stats.binomtest(round(50 * found.value), 50).proportion_ci(method="wilson")
+    assert (found.low, found.high) == pytest.approx(wilson)
+
+
+class Gumbel:
+    """A skewed curve, unlike the logistic one that the estimator fits."""
+
+    def __init__(self, place, scale):
+        self.cdf = lambda x: np.exp(-np.exp(min((place - x) / scale, 50)))
+        self.ppf = lambda p: place - scale * np.log(-np.log(p))
+
+
+@pytest.mark.parametrize(
+    ("law", "probability"), [(Gumbel(0.35, 0.03), 0.5), (Gumbel(0.9, 0.01), 0.2)]
+)
+def test_the_interval_covers_the_critical_rate_95_times_in_100(law, probability):
+    """With 250 intervals, a true coverage of 84% would be caught 98% of the time."""
+    solver, truth = functools.partial(coin, law), law.ppf(probability)
+    intervals = [
+        hgt.critical_transfer_rate(
+            hgt.Model(), 1, K=1, probability=probability, seed=seed, solver=solver, replicates=200
+        )
+        for seed in range(250)
+    ]
+    covered = sum(found.low <= truth <= found.high for found in intervals)
+    assert stats.binomtest(covered, 250, 0.95).pvalue > FALSE_ALARM, covered
+
+
+@pytest.mark.parametrize("method", ["exact", "lattice"])
+def test_the_critical_rate_of_a_thousand_cells(method):
+    found = hgt.critical_transfer_rate(hgt.Model(), 400, K=1000, seed=1, method=method)
+    assert found.value == pytest.approx(0.35, abs=0.015)
+    assert found.low < found.value < found.high < found.low + 0.02
+
+
+def test_a_deterministic_solver_is_bisected():
+    found = hgt.critical_transfer_rate(hgt.Model(), 400, K=1e6, solver=hgt.solve_pde)
+    fates = [
+        hgt.extinction_probability(
+            hgt.Model(transfer_rate=rate), 400, K=1e6, replicates=9, solver=hgt.solve_pde
+        ).value
+        for rate in (found.low, found.high)
+    ]
+    assert fates == [0, 1]
+    assert found.high - found.low < 0.002
+
+
+def test_no_crossing_is_an_error():
+    with pytest.raises(hgt.NumericalError, match="without transfer"):
+        hgt.critical_transfer_rate(hgt.Model(birth_rate=0), 1e4, K=10, seed=1)
+    with pytest.raises(hgt.NumericalError, match="lengthen t_end"):
+        hgt.critical_transfer_rate(hgt.Model(), 0.01, K=100, seed=1)
+    with pytest.raises(ValueError, match="probability"):
+        hgt.critical_transfer_rate(hgt.Model(), 1, K=100, probability=1)

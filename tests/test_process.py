@@ -1,0 +1,105 @@
+"""How the library behaves as part of a process: imports, signals, terminals and caches."""
+
+import os
+import pty
+import shutil
+import signal
+import subprocess
+import sys
+import termios
+from pathlib import Path
+
+import pytest
+
+import hgtlib as hgt
+
+
+def python(code, **options):
+    return subprocess.Popen([sys.executable, "-c", code], text=True, **options)
+
+
+def test_importing_loads_no_heavy_extra():
+    code = "import sys, hgtlib; print(*sys.modules)"
+    loaded = python(code, stdout=subprocess.PIPE).communicate()[0].split()
+    assert "hgtlib" in loaded
+    assert not {"matplotlib", "ipywidgets", "tskit", "dask", "sphinx"} & set(loaded)
+
+
+ENDLESS = {
+    "exact": "hgt.simulate(model, t, times=2)",
+    "two traits": "hgt.simulate(model.replace(mutation_sd=0), t, times=2)",
+    "fixed_step": "hgt.simulate(model, t, times=2, method='fixed_step')",
+    "lattice": "hgt.simulate(model, t, K=1e9, times=2, method='lattice')",
+    "pde": "hgt.solve_pde(model, t, times=2)",
+    "hj": "hgt.solve_hj(model, t, eps=1, times=2)",
+    "sweep": "hgt.sweep(hgt.simulate, model, t, replicates=8, times=2)",
+}
+
+
+@pytest.mark.parametrize("call", ENDLESS)
+def test_ctrl_c_ends_a_run_that_would_take_many_minutes(call):
+    """How soon it ends is measured by the benchmarks."""
+    code = f"""
+import os, signal, threading
+import hgtlib as hgt
+model, t = hgt.Model(transfer_rate=0.1), 1
+{ENDLESS[call]}
+threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+t = 5e6
+{ENDLESS[call]}
+"""
+    process = python(code, stderr=subprocess.PIPE)
+    try:
+        assert "KeyboardInterrupt" in process.communicate(timeout=120)[1]
+    finally:
+        process.kill()
+    assert process.returncode == -signal.SIGINT
+
+
+def terminal_output(code, **environment):
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    python(code, stderr=theirs, env=os.environ | environment).wait()
+    os.write(theirs, b"end")
+    return os.read(ours, 10**6).decode()
+
+
+def test_a_sweep_shows_one_bar_in_a_terminal_and_none_in_a_build():
+    code = "import hgtlib as hgt; hgt.sweep(hgt.simulate, hgt.Model(), 1, replicates=3)"
+    shown = terminal_output(code)
+    assert "sweep:" in shown
+    assert "simulate:" not in shown
+    assert terminal_output(code, HGTLIB_STATIC="1") == "end"
+
+
+def test_a_single_run_shows_a_bar_only_if_it_lasts():
+    code = """
+import time, hgtlib as hgt
+model = hgt.Model(death_shape=lambda x: time.sleep({}) or x**2)
+hgt.simulate(model, 1, K=10, method="fixed_step", seed=1)
+"""
+    assert "simulate:" in terminal_output(code.format(0.03))
+
+
+SOLVE = "import hgtlib as hgt; print(hgt.solve_hj(hgt.Model(), 0.1, eps=1).rho[-1].item())"
+
+
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    # Files stand where the folders would go, which stops root too.
+    package = tmp_path / "hgtlib"
+    shutil.copytree(Path(hgt.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
+    for module in package.rglob("__init__.py"):
+        (module.parent / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    environment = {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(tmp_path)}
+    printed = python(SOLVE, env=environment, stdout=subprocess.PIPE).communicate()[0]
+    assert float(printed) == pytest.approx(1.05, abs=0.001)
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_several_processes_can_compile_at_once(tmp_path):
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "stdout": subprocess.PIPE}
+    printed = [process.communicate()[0] for process in [python(SOLVE, **options) for _ in range(3)]]
+    printed.append(python(SOLVE, **options).communicate()[0])
+    assert [float(line) for line in printed] == pytest.approx([1.05] * 4, abs=0.001)
+    assert list(tmp_path.rglob("*.nbi"))

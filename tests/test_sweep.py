@@ -1,0 +1,177 @@
+import concurrent.futures as futures
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hgtlib as hgt
+
+MODEL = hgt.Model(death_shape=lambda x: x**2)
+SETTINGS = {"over": {"transfer_rate": [0.1, 0.3], "K": [50, 1e2]}, "replicates": 3, "times": 5}
+
+
+def small_sweep(model=MODEL, **changes):
+    return hgt.sweep(hgt.simulate, model, 5, **{"seed": 1, **SETTINGS, **changes})
+
+
+def test_each_entry_is_the_run_that_its_seed_gives():
+    runs = small_sweep()
+    assert runs.density.dims == ("transfer_rate", "K", "replicate", "time", "trait")
+    assert np.unique(runs.run_seed).size == 12
+    entry = runs.sel(transfer_rate=0.3, K=50, replicate=2)
+    alone = hgt.simulate(MODEL.replace(transfer_rate=0.3), 5, K=50, seed=entry.run_seed, times=5)
+    np.testing.assert_array_equal(entry.mean_trait, alone.mean_trait)
+    np.testing.assert_allclose(runs.density.integrate("trait"), runs.rho)
+
+
+def test_runs_on_different_grids_keep_their_mass_and_tails():
+    model = hgt.Model(transfer_rate=0.4, mutation_sd=1)
+    runs = hgt.sweep(hgt.solve_hj, model, 0.3, over={"eps": [0.1, 0.01, 0]}, times=3)
+    np.testing.assert_allclose(runs.density.integrate("trait"), runs.rho)
+    rates = {"transfer_rate": [0.1, 0.9]}
+    entry = hgt.sweep(hgt.solve_pde, hgt.Model(), 30, over=rates, times=1).isel(replicate=0)
+    alone = hgt.solve_pde(hgt.Model(transfer_rate=0.9), 30, times=1).density[0, 1:-1]
+    moved = entry.density.sel(transfer_rate=0.9).sel(trait=alone.trait.values, method="nearest")
+    np.testing.assert_allclose(moved[0], alone, rtol=1e-9)
+
+
+def test_a_big_sweep_keeps_no_densities_unless_asked():
+    big = {"replicates": 7, "times": 1001}
+    assert "density" not in small_sweep(**big)
+    assert "density" in small_sweep(**big, keep_density=True)
+
+
+@pytest.mark.parametrize(
+    "pool",
+    [
+        lambda: futures.ThreadPoolExecutor(1),
+        lambda: futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ],
+)
+def test_the_executor_changes_no_number(pool):
+    with pool() as executor:
+        xr.testing.assert_identical(small_sweep(executor=executor), small_sweep())
+
+
+def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
+    from distributed import Client, LocalCluster
+
+    settings = {"replicates": 30, "K": 3000, "times": 3, "seed": 1}
+    expected = hgt.sweep(hgt.simulate, MODEL, 100, **settings)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, Client(cluster) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+        finished_at_kill = []
+
+        def kill_midway():
+            finished_at_kill.append(wait_for_runs(tmp_path / "store", 4))
+            os.kill(victim, signal.SIGKILL)
+
+        killer = threading.Thread(target=kill_midway)
+        killer.start()
+        runs = hgt.sweep(
+            hgt.simulate, MODEL, 100, executor=client, store=tmp_path / "store", **settings
+        )
+        killer.join()
+    assert finished_at_kill[0] < 30
+    xr.testing.assert_identical(runs, expected)
+
+
+def wait_for_runs(folder, count):
+    deadline = time.monotonic() + 200
+    while (found := len(list(Path(folder).glob("run-*.nc")))) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    return found
+
+
+SCRIPT = """
+import hgtlib as hgt
+model = hgt.Model(death_shape=lambda x: x**2)
+runs = hgt.sweep(hgt.simulate, model, 100, replicates=30, K=3000, times=3, store="store")
+hgt.save(runs, "runs.nc")
+"""
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_sweep_resumes_to_the_same_dataset(how):
+    with subprocess.Popen([sys.executable, "-c", SCRIPT], stderr=subprocess.DEVNULL) as process:
+        wait_for_runs("store", 3)
+        process.send_signal(how)
+    kept = {path: path.stat().st_mtime_ns for path in Path("store").glob("run-*.nc")}
+    assert 3 <= len(kept) < 30
+    subprocess.run([sys.executable, "-c", SCRIPT], check=True)
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+    resumed = hgt.load("runs.nc")
+    fresh = hgt.sweep(hgt.simulate, MODEL, 100, replicates=30, K=3000, times=3, seed=resumed.seed)
+    xr.testing.assert_identical(resumed, fresh)
+
+
+def scaled_square(scale):
+    return hgt.Model(death_shape=lambda x: scale * x**2)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"seed": 2}, "seed"),
+        ({"times": 6}, "times"),
+        ({"replicates": 2}, "over"),
+        ({"model": scaled_square(1).replace(birth_rate=2)}, "birth_rate"),
+        ({"model": scaled_square(1.01)}, "death_shape"),
+        ({"model": hgt.Model(death_shape=lambda x: x**4)}, "death_shape"),
+    ],
+)
+def test_a_store_with_other_settings_is_refused(change, named):
+    first = small_sweep(scaled_square(1), store="store")
+    with pytest.raises(ValueError, match=f"different settings.*{named}"):
+        small_sweep(**{"model": scaled_square(1), **change}, store="store")
+    xr.testing.assert_identical(small_sweep(scaled_square(1), store="store"), first)
+
+
+def test_a_damaged_run_is_repeated_and_a_foreign_folder_refused():
+    first = small_sweep(store="store")
+    Path("store/run-000003.nc").write_bytes(b"")
+    xr.testing.assert_identical(small_sweep(store="store"), first)
+    with pytest.raises(ValueError, match="other files"):
+        small_sweep(store=".")
+
+
+def test_one_failing_run_loses_none_of_the_others():
+    with pytest.raises(hgt.SweepError, match=r"1 of 3 .*\n.*K=1e\+12.*lattice") as caught:
+        hgt.sweep(hgt.simulate, MODEL, 1, over={"K": [10, 1e12, 20]}, times=2, store="store")
+    assert caught.value.failures[0][0] == {"K": 10**12, "replicate": 0}
+    assert caught.value.result.rho.isel(time=0, replicate=0).fillna(-1).values.tolist() == [
+        1,
+        -1,
+        1,
+    ]
+    assert len(list(Path("store").glob("run-*.nc"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"over": {"tau": [1]}}, "tau"),
+        ({"over": {"transfer_rate": []}}, "transfer_rate"),
+        ({"over": {"transfer_rate": 0.3}}, "transfer_rate"),
+        ({"over": {"mutation_probability": [2]}}, "mutation_probability"),
+        ({"over": {"eps": [1]}}, "eps"),
+        ({"K": 5}, "both"),
+        ({"replicates": 0}, "replicates"),
+        ({"executor": 4}, "executor"),
+    ],
+)
+def test_bad_settings_are_refused_before_any_run(change, complaint):
+    with pytest.raises((ValueError, TypeError), match=complaint):
+        small_sweep(**change)
