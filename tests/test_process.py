@@ -41,6 +41,7 @@ def test_ctrl_c_ends_a_run_that_would_take_many_minutes(call):
     """How soon it ends is measured by the benchmarks."""
     code = f"""
 import os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 import hgtlib as hgt
 model, t = hgt.Model(transfer_rate=0.1), 1
 {ENDLESS[call]}

@@ -96,6 +96,8 @@ def wait_for_runs(folder, count):
 
 
 SCRIPT = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 import hgtlib as hgt
 model = hgt.Model(death_shape=lambda x: x**2)
 runs = hgt.sweep(hgt.simulate, model, 100, replicates=30, K=3000, times=3, store="store")

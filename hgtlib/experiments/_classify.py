@@ -134,9 +134,9 @@ def _falls(run: xr.Dataset, drift: Floats) -> list[_Fall]:
                 phase, trough = "falling", now
         else:
             trough = now if mean[now] <= mean[trough] else trough
-            # Only a fall is tested against drift: the rise to the next one may be slow.
-            is_noisy_fall = phase == "falling" and drift[-1] > 0
-            if mean[now] - mean[trough] > least + is_noisy_fall * (mean[peak] - mean[trough]) / 3:
+            # A laxer test ends a fall, since the rise to the next one may be slow.
+            noise = _DRIFT_SDS / 2 * math.sqrt(drift[now] - drift[trough]) * (phase == "falling")
+            if mean[now] - mean[trough] > max(least, noise):
                 spans += [(peak, trough)] * (phase == "falling")
                 phase, peak = "rising", now
     spans += [(peak, trough)] * (phase == "falling")

@@ -8,6 +8,10 @@ import numpy as np
 from .._errors import NumericalError
 from .._types import Floats
 
+_SKEW_STEPS = 14  # along the scales tried: the two sides may differ by a factor of 2
+# Runs placed by earlier results make the likelihood ratio too confident, the more so if they are
+# few. Simulations on logistic and skewed curves set the factor 1.3 + 15/runs on its threshold.
+_WIDENING, _WIDENING_RUNS = 1.3, 15
 _Z = 1.959963984540054  # the normal quantile of a 95% interval
 
 
@@ -40,45 +44,49 @@ def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
 
 
 class LogisticFit:
-    """The likelihood of logit P(death) = logit(probability) + (x − crossing) / scale."""
+    """The likelihood of logit P(death) = logit(probability) + (x − crossing) / scale.
+
+    Each side of the crossing has its own scale. With one, a skewed curve would shift the crossing.
+    """
 
     def __init__(self, x: Floats, died: Floats, probability: float) -> None:
-        self._x, self._signs = x, np.where(died, 1.0, -1.0)
+        (self._x, self._signs), self._counts = np.unique(
+            [x, np.where(died, 1.0, -1.0)], axis=1, return_counts=True
+        )
         self._offset = math.log(probability / (1 - probability))
         self._span = float(np.ptp(x))
+        self._scales = self._span * np.geomspace(1e-4, 30, 250)[:, None]
 
-    def profile(self, crossing: float) -> tuple[float, float]:
-        """Return the least negative log-likelihood for this crossing, and the scale that has it."""
+    def profile(self, crossing: float) -> float:
+        """Return the least negative log-likelihood for this crossing."""
+        logits = self._offset + (self._x - crossing) / self._scales
+        misfits = np.logaddexp(0, -self._signs * logits) * self._counts
+        is_left = self._x < crossing
+        left, right = misfits[:, is_left].sum(axis=1), misfits[:, ~is_left].sum(axis=1)
+        padded = np.pad(right, _SKEW_STEPS, mode="edge")
+        joint = left + np.lib.stride_tricks.sliding_window_view(padded, 2 * _SKEW_STEPS + 1).min(1)
+        return float(joint.min())
+
+    def best(self) -> float:
+        """Return the most likely crossing."""
         from scipy.optimize import minimize_scalar
 
-        def misfit(log_scale: float) -> float:
-            logits = self._offset + (self._x - crossing) / math.exp(log_scale)
-            return float(np.logaddexp(0, -self._signs * logits).sum())
-
-        centre = math.log(self._span)
-        best = minimize_scalar(misfit, bounds=(centre - 9, centre + 4), options={"xatol": 1e-3})
-        return float(best.fun), math.exp(best.x)
-
-    def best(self) -> tuple[float, float]:
-        """Return the most likely crossing and scale."""
-        from scipy.optimize import minimize_scalar
-
-        bounds = self._x.min() - self._span / 2, self._x.max() + self._span / 2
-        options = {"xatol": 1e-4 * self._span}
-        crossing = minimize_scalar(lambda x: self.profile(x)[0], bounds=bounds, options=options).x
-        return float(crossing), self.profile(crossing)[1]
+        bounds, options = (self._x.min(), self._x.max()), {"xatol": 1e-4 * self._span}
+        return float(minimize_scalar(self.profile, bounds=bounds, options=options).x)
 
     def interval(self, crossing: float) -> tuple[float, float]:
         """Return the profile-likelihood interval around the most likely crossing."""
         from scipy.optimize import brentq
 
-        level = self.profile(crossing)[0] + _Z**2 / 2
+        level = self.profile(crossing) + _Z**2 / 2 * (
+            _WIDENING + _WIDENING_RUNS / self._counts.sum()
+        )
         ends = []
         for far in (crossing - 5 * self._span, crossing + 5 * self._span):
-            if self.profile(far)[0] <= level:
+            if self.profile(far) <= level:
                 raise NumericalError(
                     "extinction does not rise clearly enough with the transfer rate to locate "
                     "the crossing; raise replicates"
                 )
-            ends.append(brentq(lambda x: self.profile(x)[0] - level, crossing, far))
+            ends.append(brentq(lambda x: self.profile(x) - level, crossing, far, xtol=1e-6))
         return ends[0], ends[1]

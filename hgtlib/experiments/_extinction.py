@@ -16,9 +16,7 @@ from ._estimates import Estimate, LogisticFit, wilson_interval
 
 _DOUBLINGS = 10
 _BISECTIONS, _DETERMINISTIC_BISECTIONS = 4, 9
-_ROUNDS = 5
-# Runs further than this from the crossing, in logits, would test the curve's shape, not its place.
-_LOCAL_LOGITS = 2.5
+_ROUNDS = 6
 
 
 def extinction_probability(
@@ -70,9 +68,9 @@ def critical_transfer_rate(
     """Find the transfer rate at which a share ``probability`` of runs die by ``t_end``.
 
     The model's own ``transfer_rate`` is ignored. A short search brackets the crossing. The rest
-    of about ``replicates`` runs go to either side of it, in rounds that each refit a logistic
-    curve, and the interval is that of the profile likelihood. The method assumes that extinction
-    becomes likelier as the rate grows.
+    of about ``replicates`` runs go to the current estimate, in rounds that each refit a logistic
+    curve. The interval is that of the profile likelihood, widened to cover 95% in simulations.
+    The method assumes that extinction becomes likelier as the rate grows.
 
     The other arguments are those of `extinction_probability`. For a deterministic solver the
     answer is found by bisection, and the interval is its last bracket.
@@ -101,17 +99,25 @@ def critical_transfer_rate(
         if not is_random:
             return Estimate((low + high) / 2, low, high, len(trials.rates), None)
 
-        crossing, scale = (low + high) / 2, high - low
-        pairs = max(budget - len(trials.rates), budget // 2) // (2 * _ROUNDS)
-        for _ in range(_ROUNDS):
-            trials.run([max(crossing - scale, 0.0), crossing + scale] * pairs, report)
-            rates, died = np.array(trials.rates), np.array(trials.died)
-            near = np.abs(rates - crossing) <= _LOCAL_LOGITS * scale
-            fit = LogisticFit(rates[near], died[near], probability)
-            fitted, fitted_scale = fit.best()
-            crossing, scale = max(fitted, 0.0), min(max(fitted_scale, scale / 2), 2 * scale)
-    low, high = fit.interval(fitted)
-    return Estimate(crossing, max(low, 0.0), max(high, 0.0), len(trials.rates), trials.seed)
+        runs = max(budget - len(trials.rates), budget // 2)
+        crossing, low, high = _refine(trials, report, (low + high) / 2, runs, probability)
+    return Estimate(max(crossing, 0.0), max(low, 0.0), high, len(trials.rates), trials.seed)
+
+
+def _refine(
+    trials: "_Trials",
+    report: Callable[[float], None],
+    crossing: float,
+    runs: int,
+    probability: float,
+) -> tuple[float, float, float]:
+    """Spend the runs around the crossing, and return it with its interval."""
+    # Runs at the crossing itself say where it is, whatever the shape of the curve around it.
+    for _ in range(_ROUNDS):
+        trials.run([max(crossing, 0.0)] * (runs // _ROUNDS), report)
+        fit = LogisticFit(np.array(trials.rates), np.array(trials.died), probability)
+        crossing = fit.best()
+    return crossing, *fit.interval(crossing)
 
 
 def _bracket(

@@ -31,7 +31,7 @@ def lineages(
     if ax is None:
         _, ax = plt.subplots(figsize=(8, 3.4), layout="constrained")
     density(traced.run, ax=ax, log=True, cmap="Greys")
-    ax.collections[-1].set_alpha(0.55)
+    ax.collections[-1].set_alpha(0.7)
     ax.set_title(f"{title_of(traced.run)}: {genealogy}" + ("" if count else " (no survivors)"))
     if count:
         by_trait = np.argsort(trees.nodes_metadata["trait"][: trees.num_samples])

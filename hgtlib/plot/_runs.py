@@ -16,8 +16,8 @@ def density(
 ) -> Figure:
     """Draw the density against time and trait, with a colour bar.
 
-    ``log=True`` shows six decades, and with them the rare types. A run at ε = 0, whose density is
-    a point, is drawn as u.
+    ``log=True`` shows up to six decades, and with them the rare types. A run at ε = 0, whose
+    density is a point, is drawn as u.
 
     Examples
     --------
@@ -37,7 +37,8 @@ def density(
         seen = values[:, occupied.any(axis=0)]
         norm = Normalize(min(np.quantile(seen, 0.02, method="lower"), -1e-3), 0)
     elif log:
-        norm = LogNorm(top * 10.0**-_DECADES, top)
+        rarest = values.min(where=values > 0, initial=top)
+        norm = LogNorm(max(top * 10.0**-_DECADES, rarest / 3), top)
     else:
         # A sharp start must not leave the rest of the run in the dark.
         peaks = values.max(axis=1)
@@ -86,7 +87,7 @@ def overview(run: xr.Dataset, *, log: bool = False, title: str | None = None) ->
         else:
             ax.plot(run["time"], series, color=colour_of(run), linewidth=1.2)
     if _is_limit(run):
-        upper.legend(fontsize="x-small", loc="upper right")
+        upper.legend(fontsize="x-small", loc="lower right", borderpad=0)
     if size.name == "rho":
         upper.set(ylabel=r"size $\rho$", ylim=(-0.03 * float(size.max() or 1), None))
     else:

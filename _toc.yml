@@ -1,0 +1,34 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The model
+    numbered: 1
+    chapters:
+      - file: book/01-model
+  - caption: Simulation
+    numbered: 1
+    chapters:
+      - file: book/02-stochastic
+      - file: book/03-lineages
+      - file: book/04-pde
+      - file: book/05-asymptotic-preserving
+  - caption: Analysis
+    numbered: 1
+    chapters:
+      - file: book/06-thresholds
+      - file: book/07-extinction
+      - file: book/08-rescue
+  - caption: Further
+    numbered: 1
+    chapters:
+      - file: book/09-where-cycles-end
+      - file: book/10-population-size
+      - file: book/11-your-own-model
+  - caption: Reference
+    chapters:
+      - file: book/which-solver
+      - file: book/library
+      - file: book/accuracy-and-speed
+      - file: book/notation
+      - file: book/notes-on-the-paper
+      - file: book/bibliography
