@@ -1,0 +1,120 @@
+"""Show that the tests can fail: plant one error at a time in a copy, and expect a red test.
+
+Start it with ``make mutants``. An argument keeps only the errors whose name contains it.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+LAWS = "test_stochastic_laws.py"
+
+# The file to change, and the tests that should notice.
+MODEL = "_model.py", "test_pde.py", "reference"
+GRID = "_grid.py", "test_model.py", "grid"
+PAIRS = "_pairs.py", "test_pde.py", "pair_sums"
+EXACT = "stochastic/_exact.py", LAWS, "follows_the_pde and exact or variance_it_should and exact"
+COUNTS = "stochastic/_few_traits.py", LAWS, "three_traits"
+FIXED = "stochastic/_fixed_step.py", LAWS, "fixed_step"
+LATTICE = "stochastic/_lattice.py", LAWS, "follows_the_pde and lattice"
+PDE = "deterministic/_pde.py", "test_pde.py", "reference"
+EULER = "deterministic/_pde_steps.py", "test_pde.py", "euler"
+FLUX = "deterministic/_problem.py", "test_pde.py", "reference"
+HJ = "deterministic/_hj.py", "test_hj.py", "twin or equivalent"
+HJ_STEPS = "deterministic/_hj_steps.py", "test_hj.py", "twin or omega"
+THEORY = "theory/_thresholds.py", "test_theory.py", "thresholds or closure"
+
+MISPRINTS = {
+    "flux": (MODEL, "self.alpha(gap) - self.alpha(-gap)", "self.alpha(-gap) - self.alpha(gap)"),
+    "pair rate": (EXACT, "model.transfer_mu,", "model.transfer_mu / K,"),
+    "Algorithm 1, death": (FIXED, "competition * n / K", "competition * n"),
+    "Algorithm 1, transfer": (FIXED, "offered - traits[who]", "traits[who] - offered"),
+    "grid step": (GRID, "(self.high - self.low) /", "(self.low - self.high) /"),
+    "explicit scheme": (
+        EULER,
+        "rate = scheme.growth[i] - scheme.competition * rho",
+        "rate = 2 * scheme.mutating[i] - scheme.growth[i] + scheme.competition * rho",
+    ),
+    "T from j = 1": (PAIRS, "below += masses[m]", "below += masses[m] * (m > 0)"),
+    "gradient over dz": (HJ, "dz_over_dx=dz / grid.spacing", "dz_over_dx=1.0"),
+    "no C for rho": (HJ_STEPS, "(level, scheme.competition * dt,", "(level, dt,"),
+    "Newton's derivative": (HJ_STEPS, "/ (math.exp(y) + 1)", "/ 2"),
+    "tau_sus": (THEORY, "tau_sus=mu * b", "tau_sus=-mu * b"),
+    "s_star": (THEORY, "math.pi * variance", "math.pi * 2 * variance"),
+}
+# Each of these expressions is multiplied by 1.05, where it first appears.
+RATES = {
+    "exact, birth": (EXACT, "model.birth_rate,\n        model.death_rate"),
+    "exact, death": (EXACT, "model.death_rate,\n        model.competition"),
+    "exact, competition": (EXACT, "model.competition, 1e-200"),
+    "exact, transfer": (EXACT, "model.transfer_rate,"),
+    "exact, mutation": (EXACT, "mutation_size(model),"),
+    "few traits, birth": (COUNTS, "model.birth(values)"),
+    "few traits, death": (COUNTS, "model.death(values)"),
+    "few traits, competition": (COUNTS, "rates.crowding * n"),
+    "few traits, transfer": (COUNTS, "model.transfer_rate *"),
+    "fixed steps, birth": (FIXED, "model.birth(traits)"),
+    "fixed steps, death": (FIXED, "model.death(traits)"),
+    "fixed steps, competition": (FIXED, "model.competition"),
+    "fixed steps, transfer": (FIXED, "transfer_scale(model, n / K)"),
+    "fixed steps, mutation": (FIXED, "model.mutation_sd"),
+    "lattice, birth": (LATTICE, "model.birth(np.clip"),
+    "lattice, death": (LATTICE, "model.death(np.clip"),
+    "lattice, competition": (LATTICE, "model.competition / K"),
+    "lattice, transfer": (LATTICE, "model.transfer_rate,"),
+    "lattice, mutation": (LATTICE, "mutation_size(model) / spacing"),
+    "PDE, birth": (MODEL, "self.birth_rate)"),
+    "PDE, death": (MODEL, "self.death_rate * traits"),
+    "PDE, competition": (PDE, "model.competition,\n        model.transfer_beta"),
+    "PDE, transfer": (FLUX, "model.flux(offsets"),
+    "PDE, mutation": (PDE, "problem.mutation_sd / grid.spacing)\n"),
+    "AP, birth": (HJ, "model.birth(parents)"),
+    "AP, death": (HJ, "model.death(x)"),
+    "AP, competition": (HJ, "model.competition,\n        beta"),
+    "AP, transfer": (HJ_STEPS, "contact_factor(scheme.beta"),
+    "AP, mutation": (HJ, "mutation_size(model), eps"),
+}
+ERRORS = {f"misprint: {name}": change for name, change in MISPRINTS.items()} | {
+    f"5% error: {name}": (place, text, f"1.05 * {text}") for name, (place, text) in RATES.items()
+}
+
+
+def is_caught(name):
+    (file, tests, keywords), right, wrong = ERRORS[name]
+    with tempfile.TemporaryDirectory() as folder:
+        for part in ("hgtlib", "tests"):
+            shutil.copytree(ROOT / part, Path(folder, part))
+        for part in ("conftest.py", "pyproject.toml"):
+            shutil.copy(ROOT / part, folder)
+        path = Path(folder, "hgtlib", file)
+        assert right in path.read_text(), f"{name}: the code to change has moved"
+        path.write_text(path.read_text().replace(right, wrong, 1))
+        command = [
+            sys.executable,
+            "-m",
+            "pytest",
+            "-xq",
+            "--tb=line",
+            f"tests/{tests}",
+            "-k",
+            keywords,
+        ]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    verdict = next(
+        (line for line in done.stdout.splitlines() if line.startswith("FAILED")), "MISSED"
+    )
+    print(f"{name:36} {verdict[:150]}", flush=True)
+    return verdict != "MISSED"
+
+
+if __name__ == "__main__":
+    chosen = [name for name in ERRORS if all(word in name for word in sys.argv[1:])]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        caught = sum(pool.map(is_caught, chosen))
+    print(f"{caught} of {len(chosen)} planted errors turned a test red")
+    sys.exit(caught < len(chosen))

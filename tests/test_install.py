@@ -1,0 +1,76 @@
+"""Install the package as a user would, in a clean environment outside the checkout."""
+
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from support import ROOT
+
+pytestmark = pytest.mark.install
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def test_from_a_wheel_and_from_git_to_a_built_book(tmp_path):
+    source, tools = tmp_path / "source", tmp_path / "env" / "bin"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "_build", "__pycache__"))
+    run("git", "init", "--quiet", cwd=source)
+    run("git", "add", ".", cwd=source)
+    run(
+        "git",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@localhost",
+        "commit",
+        "-qm.",
+        cwd=source,
+    )
+    pins = (ROOT / "requirements.txt").read_text().replace("-e .\n", "")
+    (tmp_path / "pins.txt").write_text(pins)
+    run(sys.executable, "-m", "venv", "env")
+    install = (tools / "pip", "install", "--no-compile", "--constraint", "pins.txt")
+
+    run(sys.executable, "-m", "build", "--outdir", "dist", source)
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
+    assert {"hgtlib/py.typed", "hgtlib/_book/_toc.yml"} <= set(zipfile.ZipFile(wheel).namelist())
+    run(*install, wheel)
+    assert "sphinx" not in run(tools / "pip", "list").lower()
+    use = "import hgtlib as h; h.save(h.equilibrium(h.Model()), 'e.nc'); print(h.load('e.nc').rho.item())"
+    assert float(run(tools / "python", "-c", use)) == pytest.approx(2)
+
+    run(tools / "pip", "uninstall", "--yes", "hgtlib")
+    run(*install, f"hgtlib[book] @ git+{source.as_uri()}")
+    run(tools / "hgtlib-book", "mine")
+    book = tmp_path / "mine" / "book"
+    assert sorted(p.name for p in book.glob("*.*")) == sorted(
+        p.name for p in (source / "book").glob("*.*")
+    )
+
+    (book / "index.ipynb").write_text("my own work")
+    again = subprocess.run([tools / "hgtlib-book", "mine"], capture_output=True, text=True)
+    assert again.returncode == 1 and "nothing was written" in again.stderr
+    assert (book / "index.ipynb").read_text() == "my own work"
+
+    # `make book` runs all the chapters. One, with a slider, shows that this copy can run them.
+    run(tools / "hgtlib-book", "short")
+    kept = "06-thresholds.ipynb"
+    config = tmp_path / "short" / "_config.yml"
+    skipped = [f"*{p.name}" for p in book.glob("*.ipynb") if p.name != kept]
+    config.write_text(
+        config.read_text().replace("execute:\n", f"execute:\n  exclude_patterns: {skipped}\n")
+    )
+    environment = {"PATH": f"{tools}:/usr/bin:/bin", "HOME": str(tmp_path)}
+    run(tools / "jupyter-book", "build", "short", env=environment)
+    site = tmp_path / "short" / "_build" / "html"
+    assert 'class="hgt-frame"' in (site / "book" / "06-thresholds.html").read_text()
+
+    (tmp_path / "empty").mkdir()
+    shutil.copy(site / "_sources" / "book" / "01-model.ipynb", tmp_path / "empty")
+    run(tools / "jupyter", "execute", "01-model.ipynb", cwd="empty", env=environment)
