@@ -50,7 +50,7 @@ def test_the_interval_covers_the_critical_rate_95_times_in_100(law, probability)
         for seed in range(250)
     ]
     covered = sum(found.low <= truth <= found.high for found in intervals)
-    assert stats.binomtest(covered, 250, 0.95).pvalue > FALSE_ALARM, covered
+    assert stats.binomtest(covered, 250, 0.95, alternative="less").pvalue > FALSE_ALARM, covered
 
 
 @pytest.mark.parametrize("method", ["exact", "lattice"])

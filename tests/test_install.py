@@ -10,6 +10,12 @@ from support import ROOT
 
 pytestmark = pytest.mark.install
 
+FIRST_USE = """
+import hgtlib as hgt
+hgt.save(hgt.equilibrium(hgt.Model()), "game.nc")
+print(hgt.load("game.nc").rho.item())
+"""
+
 
 def run(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
@@ -22,16 +28,8 @@ def test_from_a_wheel_and_from_git_to_a_built_book(tmp_path):
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "_build", "__pycache__"))
     run("git", "init", "--quiet", cwd=source)
     run("git", "add", ".", cwd=source)
-    run(
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@localhost",
-        "commit",
-        "-qm.",
-        cwd=source,
-    )
+    author = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+    run("git", *author, "commit", "-qm.", cwd=source)
     pins = (ROOT / "requirements.txt").read_text().replace("-e .\n", "")
     (tmp_path / "pins.txt").write_text(pins)
     run(sys.executable, "-m", "venv", "env")
@@ -42,8 +40,7 @@ def test_from_a_wheel_and_from_git_to_a_built_book(tmp_path):
     assert {"hgtlib/py.typed", "hgtlib/_book/_toc.yml"} <= set(zipfile.ZipFile(wheel).namelist())
     run(*install, wheel)
     assert "sphinx" not in run(tools / "pip", "list").lower()
-    use = "import hgtlib as h; h.save(h.equilibrium(h.Model()), 'e.nc'); print(h.load('e.nc').rho.item())"
-    assert float(run(tools / "python", "-c", use)) == pytest.approx(2)
+    assert float(run(tools / "python", "-c", FIRST_USE)) == pytest.approx(2)
 
     run(tools / "pip", "uninstall", "--yes", "hgtlib")
     run(*install, f"hgtlib[book] @ git+{source.as_uri()}")

@@ -20,6 +20,13 @@ PROSE = """() => {
     article.querySelectorAll("pre, code, script, style, mjx-container").forEach(e => e.remove());
     return article.textContent;
 }"""
+WEIGHT = """performance.getEntries()
+    .filter(e => e.entryType == "navigation" || e.initiatorType == "img")
+    .reduce((sum, e) => sum + e.decodedBodySize, 0)"""
+UNFOLD = """() => {
+    document.querySelectorAll(".toggle-hidden").forEach(e => e.classList.remove("toggle-hidden"));
+    document.querySelectorAll("article details").forEach(e => e.open = true);
+}"""
 
 
 def typeset(page):
@@ -44,11 +51,7 @@ def test_a_page_is_whole(site, visit, name):
     for source, alt, width in images:
         assert width > 0, source[:80]
         assert len(alt) > 30 and ".png" not in alt, source[:80]
-    weight = page.evaluate(
-        "performance.getEntries().filter(e => e.entryType == 'navigation' || e.initiatorType == 'img')"
-        ".reduce((sum, e) => sum + e.decodedBodySize, 0)"
-    )
-    assert 0 < weight < 5e6
+    assert 0 < page.evaluate(WEIGHT) < 5e6
 
     for link in set(page.locator("a[href]").evaluate_all("all => all.map(a => a.href)")):
         if link.startswith(site):
@@ -64,9 +67,7 @@ def test_a_page_is_whole(site, visit, name):
 def test_a_page_fits_a_phone_and_reads_in_the_dark(site, visit, name):
     page, _ = visit(site, f"book/{name}.html", width=390, scheme="dark")
     typeset(page)
-    page.evaluate(
-        "document.querySelectorAll('.toggle-hidden').forEach(e => e.classList.remove('toggle-hidden'))"
-    )
+    page.evaluate(UNFOLD)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert page.locator("html").get_attribute("data-theme") == "dark"
     for image in page.locator("article img:visible").all():
