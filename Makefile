@@ -1,16 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test lint lab bench mutants clean
+.PHONY: book test test-library test-chapters test-site lint lab bench mutants clean
 
 book: $(READY)
 	$(BIN)/jupyter-book build --warningiserror --nitpick --keep-going .
 
-test: lint
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
-	$(BIN)/pytest --nbmake --nbmake-timeout 600 --numprocesses 2 book
+test: lint test-library test-chapters test-site
+
+test-library: $(READY)
+	$(PYTEST) --ignore tests/site
+
+test-chapters: $(READY)
+	$(PYTEST) --nbmake --nbmake-timeout 600 book
+
+# The browser reads the built site, so in `make --jobs 2 book test` it waits for the book.
+test-site: $(READY) $(filter book,$(MAKECMDGOALS))
+	$(PYTEST) tests/site
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -32,5 +41,5 @@ clean:
 
 $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.txt
+	$(BIN)/pip install --quiet --no-compile --requirement requirements.txt
 	touch $@

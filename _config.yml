@@ -32,11 +32,14 @@ sphinx:
     include_patterns: ["book/*.ipynb", "book/*.md"]
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
+    nb_render_markdown_format: myst
     html_static_path: [book/_static]
     html_css_files: [book.css]
     bibtex_reference_style: author_year
     default_role: py:obj
     autodoc_member_order: bysource
     autodoc_typehints: none
+    napoleon_attr_annotations: false
+    napoleon_use_param: false
     napoleon_use_rtype: false
     napoleon_use_ivar: true

@@ -36,7 +36,7 @@ class Model:
     death_rate, death_shape
         d(x) = ``death_rate * death_shape(x)``. The shape is x² by default.
     competition
-        C. Every individual also dies at rate CN/K.
+        The constant C: every individual also dies at rate CN/K.
     mutation_sd, mutation_probability
         σ and p. With probability p, a newborn's trait differs from its mother's by N(0, σ²).
     transfer_shape

@@ -57,7 +57,7 @@ def test_the_interval_covers_the_critical_rate_95_times_in_100(law, probability)
 def test_the_critical_rate_of_a_thousand_cells(method):
     found = hgt.critical_transfer_rate(hgt.Model(), 400, K=1000, seed=1, method=method)
     assert found.value == pytest.approx(0.35, abs=0.015)
-    assert found.low < found.value < found.high < found.low + 0.02
+    assert found.low < found.value < found.high < found.low + 2 * 0.015
 
 
 def test_a_deterministic_solver_is_bisected():

@@ -43,7 +43,7 @@ def test_from_a_wheel_and_from_git_to_a_built_book(tmp_path):
     assert float(run(tools / "python", "-c", FIRST_USE)) == pytest.approx(2)
 
     run(tools / "pip", "uninstall", "--yes", "hgtlib")
-    run(*install, f"hgtlib[book] @ git+{source.as_uri()}")
+    run(*install, f"hgtlib[book] @ git+file://localhost{source}")
     run(tools / "hgtlib-book", "mine")
     book = tmp_path / "mine" / "book"
     assert sorted(p.name for p in book.glob("*.*")) == sorted(

@@ -73,13 +73,13 @@ def test_a_sweep_shows_one_bar_in_a_terminal_and_none_in_a_build():
     assert terminal_output(code, HGTLIB_STATIC="1") == "end"
 
 
-def test_a_single_run_shows_a_bar_only_if_it_lasts():
+def test_a_long_run_shows_a_bar():
     code = """
 import time, hgtlib as hgt
-model = hgt.Model(death_shape=lambda x: time.sleep({}) or x**2)
+model = hgt.Model(death_shape=lambda x: time.sleep(0.03) or x**2)
 hgt.simulate(model, 1, K=10, method="fixed_step", seed=1)
 """
-    assert "simulate:" in terminal_output(code.format(0.03))
+    assert "simulate:" in terminal_output(code)
 
 
 SOLVE = "import hgtlib as hgt; print(hgt.solve_hj(hgt.Model(), 0.1, eps=1).rho[-1].item())"

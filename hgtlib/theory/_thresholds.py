@@ -12,8 +12,10 @@ class Thresholds:
 
     Attributes
     ----------
-    x_star, rho_star
-        The trait at which selection balances transfer, and the population's size there.
+    x_star
+        The trait at which selection balances transfer.
+    rho_star
+        The population's size at ``x_star``.
     x_resc
         Beyond this trait, a rare trait 0 that loses the full τ₀ to transfer can still invade.
     x_ext
