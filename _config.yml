@@ -35,6 +35,8 @@ sphinx:
     nb_render_markdown_format: myst
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: [] # the sidebar has a search box already
     bibtex_reference_style: author_year
     default_role: py:obj
     autodoc_member_order: bysource

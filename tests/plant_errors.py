@@ -19,6 +19,7 @@ MODEL = "_model.py", "test_pde.py", "reference"
 GRID = "_grid.py", "test_model.py", "grid"
 PAIRS = "_pairs.py", "test_pde.py", "pair_sums"
 EXACT = "stochastic/_exact.py", LAWS, "follows_the_pde and exact or variance_it_should and exact"
+PAIR_RATE = "stochastic/_exact.py", LAWS, "each_pair"
 COUNTS = "stochastic/_few_traits.py", LAWS, "three_traits"
 FIXED = "stochastic/_fixed_step.py", LAWS, "fixed_step"
 LATTICE = "stochastic/_lattice.py", LAWS, "follows_the_pde and lattice"
@@ -31,7 +32,7 @@ THEORY = "theory/_thresholds.py", "test_theory.py", "thresholds or closure"
 
 MISPRINTS = {
     "flux": (MODEL, "self.alpha(gap) - self.alpha(-gap)", "self.alpha(-gap) - self.alpha(gap)"),
-    "pair rate": (EXACT, "model.transfer_mu,", "model.transfer_mu / K,"),
+    "pair rate": (PAIR_RATE, "model.transfer_mu,", "model.transfer_mu / K,"),
     "Algorithm 1, death": (FIXED, "competition * n / K", "competition * n"),
     "Algorithm 1, transfer": (FIXED, "offered - traits[who]", "traits[who] - offered"),
     "grid step": (GRID, "(self.high - self.low) /", "(self.low - self.high) /"),
@@ -42,7 +43,7 @@ MISPRINTS = {
     ),
     "T from j = 1": (PAIRS, "below += masses[m]", "below += masses[m] * (m > 0)"),
     "gradient over dz": (HJ, "dz_over_dx=dz / grid.spacing", "dz_over_dx=1.0"),
-    "no C for rho": (HJ_STEPS, "(level, scheme.competition * dt,", "(level, dt,"),
+    "no C for rho": (HJ_STEPS, "crowding = scheme.competition * dt", "crowding = dt"),
     "Newton's derivative": (HJ_STEPS, "/ (math.exp(y) + 1)", "/ 2"),
     "tau_sus": (THEORY, "tau_sus=mu * b", "tau_sus=-mu * b"),
     "s_star": (THEORY, "math.pi * variance", "math.pi * 2 * variance"),

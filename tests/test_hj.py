@@ -17,12 +17,24 @@ def first_jump(run):
 
 
 @pytest.mark.parametrize("start", [hgt.Gaussian(0, 1, 2), hgt.Gaussian(sd=0.1)], ids=str)
-def test_it_follows_the_equivalent_pde(start):
-    run = hgt.solve_hj(CYCLING, 4, eps=0.01, initial=start)
+@pytest.mark.parametrize("rate", [0.02, 0.4, 0.9, 1.2])
+def test_it_follows_the_equivalent_pde(start, rate):
+    model = CYCLING.replace(transfer_rate=rate)
+    run = hgt.solve_hj(model, 4, eps=0.01, initial=start)
     same = hgt.Gaussian(0, start.sd / 10, start.mass)
-    pde = hgt.solve_pde(CYCLING.replace(mutation_sd=0.01), 400, initial=same)
+    pde = hgt.solve_pde(model.replace(mutation_sd=0.01), 400, initial=same)
     assert np.abs(run.mean_trait.values - pde.mean_trait.values).max() < 0.007
-    np.testing.assert_allclose(run.rho, pde.rho, atol=0.025)
+    np.testing.assert_allclose(run.log_rho, pde.log_rho, atol=0.03)
+
+
+def test_default_steps_are_of_second_order_on_a_fine_grid():
+    def solve(times):  # the steps end at the output times
+        grid, start = hgt.Grid(-2, 2, 201), hgt.Gaussian(0.2, 1)
+        run = hgt.solve_hj(ramp(0.5), 0.2, eps=0.1, grid=grid, initial=start, times=times + 1)
+        return np.array([final(run, "rho"), final(run, "mean_trait")])
+
+    coarse, middle, fine = map(solve, (400, 800, 1600))
+    np.testing.assert_allclose((coarse - middle) / (middle - fine), 4, rtol=0.1)
 
 
 @pytest.mark.parametrize(
@@ -37,9 +49,10 @@ def test_it_follows_the_equivalent_pde(start):
         },
     ],
 )
-def test_it_honours_every_field_as_the_pde_does(changes):
+@pytest.mark.parametrize("dt", [0.001, None])
+def test_it_honours_every_field_as_the_pde_does(changes, dt):
     model, start = CYCLING.replace(mutation_sd=0.1, **changes), hgt.Gaussian(0.2, 0.15)
-    run = hgt.solve_hj(model, 5, eps=1, initial=start, times=6, dt=0.001)
+    run = hgt.solve_hj(model, 5, eps=1, initial=start, times=6, dt=dt)
     pde = hgt.solve_pde(model, 5, initial=start, times=6)
     for name in ("rho", "mean_trait", "trait_sd"):
         np.testing.assert_allclose(run[name], pde[name], rtol=0.002)

@@ -50,6 +50,20 @@ def test_the_extinction_time_of_pure_death(spread):
     assert law.pvalue > FALSE_ALARM
 
 
+def test_each_pair_transfers_at_its_rate():
+    # Six distinct traits make 15 pairs, each with the rate 0.4 / (20 * 0.5 + 2 * 6).
+    model = hgt.Model(
+        transfer_rate=0.4,
+        birth_rate=0,
+        death_rate=0,
+        competition=0,
+        transfer_beta=0.5,
+        transfer_mu=2,
+    )
+    done = runs(model, 3, 600, K=20, initial=np.linspace(0, 0.1, 6))
+    assert_mean(done.events == 0, math.exp(-3 * 15 * 0.4 / 22), detectable=0.15)
+
+
 @pytest.mark.parametrize(("beta", "mu"), [(0, 1), (1, 0)])
 def test_the_invasion_probability_of_billiard_et_al(beta, mu):
     # S / (b + g) = 0.2 / 1.2. At K = 2000, drift among the residents shifts it by under 0.005.

@@ -9,7 +9,7 @@ from .._grid import Grid, cell_widths, round_spacing
 from .._initial import Gaussian
 from .._limits import MAX_OUTPUT_VALUES, check_step_count
 from .._model import Model, mutation_size, transfer_scale
-from .._pairs import mutation_taps
+from .._pairs import mutation_taps, neighbour_correction
 from .._progress import progress
 from .._types import Floats
 from .._window import trait_window
@@ -19,7 +19,7 @@ from ._start import Initial
 
 STEEPEST_START = 5.0  # σ times the slope of u
 _FEWEST_CELLS, _MOST_CELLS = 200, 700  # of a default grid, before its spacing is rounded down
-_STEP_PER_EPS = 0.01
+_STEP_PER_EPS, _REFINED_STEP_PER_EPS = 0.01, 0.04
 _NOBODY = -1e100
 
 
@@ -36,8 +36,10 @@ def solve_hj(
 ) -> xr.Dataset:
     """Solve for u = ε ln f by the asymptotic-preserving scheme of Calvez et al.
 
-    The scheme is of first order, and its cost does not grow as ε falls. The initial u is raised
-    where it falls more steeply than 5/σ; mutation flattens such slopes almost at once.
+    The scheme is of first order, and its cost does not grow as ε falls. Where the grid resolves
+    a mutation (Δx ≤ εσ) and no ``dt`` is given, its steps are corrected to second order, and its
+    transfer term as in `solve_pde`. The initial u is raised where it falls more steeply than 5/σ;
+    mutation flattens such slopes almost at once.
 
     Parameters
     ----------
@@ -54,7 +56,7 @@ def solve_hj(
         The default grid is widened as the run requires. A grid that you give raises
         `NumericalError` if the population reaches its edge.
     dt
-        The longest step. A step that would be unstable is shortened.
+        The longest step of the uncorrected scheme. A step that would be unstable is shortened.
     K
         A survival threshold for ε > 0, as in `solve_pde`.
 
@@ -119,6 +121,8 @@ def _build_scheme(problem: Problem, grid: Grid) -> tuple[steps.Scheme, Floats]:
     lands = staying + landing.sum(axis=(0, 1))
     parents = np.clip(x + eps * np.stack([z, -z])[:, :, None], grid.low, grid.high)
     p, birth = model.mutation_probability, model.birth(x)
+    # Corrections of higher order need a density that is smooth on the grid.
+    refined = problem.dt is None and problem.mutation_sd > 0.999 * grid.spacing
 
     scheme = steps.Scheme(
         eps,
@@ -129,7 +133,9 @@ def _build_scheme(problem: Problem, grid: Grid) -> tuple[steps.Scheme, Floats]:
         cell_of=np.floor(eps * (z - dz / 2) / grid.spacing).astype(np.int64),
         pull=np.minimum(z / grid.spacing, 1 / max(eps, 1e-300)),
         dz_over_dx=dz / grid.spacing,
-        flux=flux_kernel(model, grid),
+        flux=flux_kernel(
+            model, grid, neighbour_correction(model, grid.spacing) if refined else 0.0
+        ),
         competition=model.competition,
         beta=model.transfer_beta,
         mu=model.transfer_mu,
@@ -137,12 +143,13 @@ def _build_scheme(problem: Problem, grid: Grid) -> tuple[steps.Scheme, Floats]:
         open_high=not closed[1],
         u_threshold=(eps or 1.0) * (problem.log_threshold(grid) - math.log(grid.spacing)),
         log_individual=-math.log(problem.K or math.inf),
-        longest_step=_longest_step(problem, grid),
+        longest_step=_longest_step(problem, grid, refined),
+        second_order=refined,
     )
     return scheme, lands
 
 
-def _longest_step(problem: Problem, grid: Grid) -> float:
+def _longest_step(problem: Problem, grid: Grid, refined: bool) -> float:
     """Resolve the time ε of demography or, if the grid cannot see it, the crossing of a cell."""
     model, start, eps = problem.model, problem.start, problem.eps
     birth, death = model.birth(grid.points).max(), model.death([start.centre])[0]
@@ -152,7 +159,8 @@ def _longest_step(problem: Problem, grid: Grid) -> float:
     spread = problem.initial.sd if isinstance(problem.initial, Gaussian) else 1.0
     cell = min(grid.spacing, (grid.high - grid.low) / _MOST_CELLS)
     crossing = cell / (max(mutation_size(model), spread) or 1.0)
-    step = max(_STEP_PER_EPS * eps, (crossing - eps) / 2) / rate
+    share = _REFINED_STEP_PER_EPS if refined else _STEP_PER_EPS
+    step = max(share * eps, (crossing - eps) / 2) / rate
     if problem.dt is not None:
         # Past this the explicit transfer term overshoots, even where mutation sets no limit.
         step = min(problem.dt, max(eps, 10 * crossing * grid.spacing / cell) / rate)
@@ -183,7 +191,7 @@ def _march(problem: Problem, grid: Grid) -> Solution:
             u += eps * (state["log_rho"] - math.log(scheme.widths @ np.exp(u / eps)))
 
     history, log_rho = np.full((times.size, grid.n), -np.inf), np.full(times.size, -np.inf)
-    work = np.zeros((7, grid.n + 2 * scheme.cell_of.size + 2))
+    work = np.zeros((8, grid.n + 2 * scheme.cell_of.size + 2))
     status = steps.PAUSED
     with progress("solve_hj", problem.t_end) as report:
         while status == steps.PAUSED:

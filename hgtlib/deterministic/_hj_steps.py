@@ -21,7 +21,9 @@ from ._pde_steps import (
 
 COURANT = 0.9
 _DEPTH = 37.0  # a share below exp(−37) of the peak is lost to rounding in any sum
-STATE = np.dtype([("time", "f8"), ("log_rho", "f8"), ("row", "i8"), ("steps", "i8")])
+STATE = np.dtype(
+    [("time", "f8"), ("log_rho", "f8"), ("row", "i8"), ("steps", "i8"), ("last_dt", "f8")]
+)
 
 
 class Scheme(NamedTuple):
@@ -42,6 +44,7 @@ class Scheme(NamedTuple):
     u_threshold: float
     log_individual: float
     longest_step: float
+    second_order: bool
 
 
 @inline_kernel
@@ -85,10 +88,11 @@ def _add_mutants(scheme: Scheme, u: Floats, rate: Floats, work: Floats) -> float
     for k in range(0, taps, 4):
         _add_four_terms(scheme, k, 0, rising, pad, right, rate, stiffness)
         _add_four_terms(scheme, k, 1, falling, pad - 1, left, rate, stiffness)
-    too_stiff, allowed = 0, COURANT / scheme.longest_step
+    courant = COURANT / 2 if scheme.second_order else COURANT
+    too_stiff, allowed = 0, courant / scheme.longest_step
     for i in range(n):
         too_stiff += stiffness[i] > allowed
-    return COURANT / stiffness[argmax(stiffness)] if too_stiff else scheme.longest_step
+    return courant / stiffness[argmax(stiffness)] if too_stiff else scheme.longest_step
 
 
 @kernel
@@ -175,7 +179,7 @@ def advance(
 ) -> int:
     """Step until the end, until something is wrong, or for a moment. Return which."""
     state, n, taps = states[0], u.size, scheme.cell_of.size
-    shares, rate = work[0, :n], work[1, :n]
+    shares, rate, last_rate = work[0, :n], work[1, :n], work[7, :n]
     peak, _ = _weigh(scheme, u, shares)
     for _ in range(1 + 30_000_000 // (n * (20 + 2 * taps + pair_cost(scheme.flux)))):
         if state.log_rho < scheme.log_individual:
@@ -208,11 +212,19 @@ def advance(
         target = times[state.row] if state.row < times.size else t_end
         count = max(np.ceil((target - state.time) / longest - 1e-9), 1.0)
         dt = (target - state.time) / count
+        crowding = scheme.competition * dt
+        if scheme.second_order:
+            # Adams-Bashforth for the rate, and the trapezoid rule for competition.
+            lead = dt / (2 * state.last_dt) if dt < 3 * state.last_dt else 0.0
+            crowding, state.last_dt = crowding / 2, dt
+            for i in range(n):
+                u[i] += dt * lead * (rate[i] - last_rate[i]) - crowding * rho
+                last_rate[i] = rate[i]
         for i in range(n):
             u[i] += dt * rate[i]
         peak, level = _weigh(scheme, u, shares)
-        state.log_rho = implicit_log_rho(level, scheme.competition * dt, scheme.eps)
-        drop = scheme.competition * dt * math.exp(state.log_rho)
+        state.log_rho = implicit_log_rho(level, crowding, scheme.eps)
+        drop = crowding * math.exp(state.log_rho)
         for i in range(n):
             u[i] -= drop
         state.time = target if count == 1 else state.time + dt
