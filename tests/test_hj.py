@@ -127,6 +127,13 @@ def test_the_bound_on_the_initial_slope_changes_no_result(monkeypatch):
     assert first_jump(solve()) == pytest.approx(usual, abs=0.005)
 
 
+def test_without_births_transfer_invents_no_mass():
+    model = hgt.Model(transfer_rate=0.4, birth_rate=0)
+    run, pde = hgt.solve_hj(model, 100, eps=1), hgt.solve_pde(model, 100)
+    np.testing.assert_allclose(run.rho, pde.rho, rtol=0.003)
+    np.testing.assert_allclose(run.mean_trait, pde.mean_trait, atol=0.002)
+
+
 def test_an_unstable_step_is_shortened():
     run = hgt.solve_hj(ramp(0.5), 4, eps=0, dt=1, times=401)
     assert first_jump(run)[0] == pytest.approx(2.77, rel=0.02)

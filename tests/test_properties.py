@@ -67,7 +67,7 @@ def test_the_limit_scheme_keeps_its_constraint(model, eps):
 def test_transfer_alone_conserves_the_population(name, model):
     still = model.replace(birth_rate=0, death_rate=0, competition=0)
     run = SOLVERS[name](still, 1, initial=START, times=7)
-    # A step in u = ε ln f is not conservative: it gains mass at first order in the step.
+    # A step in u = ε ln f is not conservative: it gains a little mass.
     np.testing.assert_allclose(run.rho, 0.8, rtol=3e-3 if name == "hj" else 1e-10)
 
 

@@ -19,7 +19,7 @@ from ._start import Initial
 
 STEEPEST_START = 5.0  # σ times the slope of u
 _FEWEST_CELLS, _MOST_CELLS = 200, 700  # of a default grid, before its spacing is rounded down
-_STEP_PER_EPS, _REFINED_STEP_PER_EPS = 0.01, 0.04
+_STEP_PER_EPS, _SECOND_ORDER_STEP_PER_EPS = 0.01, 0.04
 _NOBODY = -1e100
 
 
@@ -36,10 +36,10 @@ def solve_hj(
 ) -> xr.Dataset:
     """Solve for u = ε ln f by the asymptotic-preserving scheme of Calvez et al.
 
-    The scheme is of first order, and its cost does not grow as ε falls. Where the grid resolves
-    a mutation (Δx ≤ εσ) and no ``dt`` is given, its steps are corrected to second order, and its
-    transfer term as in `solve_pde`. The initial u is raised where it falls more steeply than 5/σ;
-    mutation flattens such slopes almost at once.
+    The scheme is of first order, and its cost does not grow as ε falls. Unless you give ``dt``,
+    steps that resolve the time ε are corrected to second order, and where the grid resolves a
+    mutation (Δx ≤ εσ) the transfer term is summed as in `solve_pde`. The initial u is raised where
+    it falls more steeply than 5/σ; mutation flattens such slopes almost at once.
 
     Parameters
     ----------
@@ -121,8 +121,9 @@ def _build_scheme(problem: Problem, grid: Grid) -> tuple[steps.Scheme, Floats]:
     lands = staying + landing.sum(axis=(0, 1))
     parents = np.clip(x + eps * np.stack([z, -z])[:, :, None], grid.low, grid.high)
     p, birth = model.mutation_probability, model.birth(x)
-    # Corrections of higher order need a density that is smooth on the grid.
-    refined = problem.dt is None and problem.mutation_sd > 0.999 * grid.spacing
+    longest_step, second_order = _choose_step(problem, grid)
+    is_smooth = second_order and problem.mutation_sd > 0.999 * grid.spacing
+    correction = neighbour_correction(model, grid.spacing) if is_smooth else 0.0
 
     scheme = steps.Scheme(
         eps,
@@ -133,9 +134,7 @@ def _build_scheme(problem: Problem, grid: Grid) -> tuple[steps.Scheme, Floats]:
         cell_of=np.floor(eps * (z - dz / 2) / grid.spacing).astype(np.int64),
         pull=np.minimum(z / grid.spacing, 1 / max(eps, 1e-300)),
         dz_over_dx=dz / grid.spacing,
-        flux=flux_kernel(
-            model, grid, neighbour_correction(model, grid.spacing) if refined else 0.0
-        ),
+        flux=flux_kernel(model, grid, correction),
         competition=model.competition,
         beta=model.transfer_beta,
         mu=model.transfer_mu,
@@ -143,14 +142,17 @@ def _build_scheme(problem: Problem, grid: Grid) -> tuple[steps.Scheme, Floats]:
         open_high=not closed[1],
         u_threshold=(eps or 1.0) * (problem.log_threshold(grid) - math.log(grid.spacing)),
         log_individual=-math.log(problem.K or math.inf),
-        longest_step=_longest_step(problem, grid, refined),
-        second_order=refined,
+        longest_step=longest_step,
+        second_order=second_order,
     )
     return scheme, lands
 
 
-def _longest_step(problem: Problem, grid: Grid, refined: bool) -> float:
-    """Resolve the time ε of demography or, if the grid cannot see it, the crossing of a cell."""
+def _choose_step(problem: Problem, grid: Grid) -> tuple[float, bool]:
+    """Return the longest step, and whether to correct it to second order.
+
+    It resolves the time ε of demography or, if the grid cannot see that, the crossing of a cell.
+    """
     model, start, eps = problem.model, problem.start, problem.eps
     birth, death = model.birth(grid.points).max(), model.death([start.centre])[0]
     rate = max(birth + transfer_scale(model, start.mass), death, 1e-12)
@@ -159,13 +161,14 @@ def _longest_step(problem: Problem, grid: Grid, refined: bool) -> float:
     spread = problem.initial.sd if isinstance(problem.initial, Gaussian) else 1.0
     cell = min(grid.spacing, (grid.high - grid.low) / _MOST_CELLS)
     crossing = cell / (max(mutation_size(model), spread) or 1.0)
-    share = _REFINED_STEP_PER_EPS if refined else _STEP_PER_EPS
+    second_order = problem.dt is None and eps > 0.999 * crossing
+    share = _SECOND_ORDER_STEP_PER_EPS if second_order else _STEP_PER_EPS
     step = max(share * eps, (crossing - eps) / 2) / rate
     if problem.dt is not None:
         # Past this the explicit transfer term overshoots, even where mutation sets no limit.
         step = min(problem.dt, max(eps, 10 * crossing * grid.spacing / cell) / rate)
     check_step_count(problem.t_end, step)
-    return step
+    return step, second_order
 
 
 def bound_slope(u: Floats, spacing: float, sigma: float) -> Floats:
